@@ -30,10 +30,11 @@ class Element:
 
     def __init__(self, degree: int) -> None:
         self.degree = degree
-        inner = legendre.Legendre.basis(degree).deriv().roots()
+        # These polynomials have real roots, but NumPy 2.5 returns all roots as complex numbers.
+        inner = legendre.Legendre.basis(degree).deriv().roots().real
         self.nodes = np.concatenate([[-1.0], inner, [1.0]])
         self.gauss = legendre.leggauss(degree)[0]
-        self.radau = legendre.legroots([0.0] * (degree - 1) + [1.0, -1.0])
+        self.radau = legendre.legroots([0.0] * (degree - 1) + [1.0, -1.0]).real
         self.to_monomials = np.linalg.inv(_powers(self.nodes, degree))
         self.to_legendre = np.linalg.inv(legendre.legvander(self.nodes, degree))
         self.differentiate = np.diag(np.arange(1.0, degree + 1), 1)
