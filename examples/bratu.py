@@ -11,7 +11,8 @@ class Bratu(contin.Problem):
 
     def __init__(self, n):
         self.n = n
-        self.laplacian = sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], (n, n)) * (n + 1) ** 2
+        stencil = np.array([1.0, -2.0, 1.0]) * (n + 1) ** 2
+        self.laplacian = sparse.diags_array(stencil, offsets=[-1, 0, 1], shape=(n, n))
         self.events = {"fold": lambda point: point.tangent[-1]}
 
     def residual(self, u):
@@ -19,7 +20,7 @@ class Bratu(contin.Problem):
 
     def jacobian(self, u):
         growth = np.exp(u[:-1])
-        return sparse.hstack([self.laplacian + sparse.diags(u[-1] * growth), growth[:, None]])
+        return sparse.hstack([self.laplacian + sparse.diags_array(u[-1] * growth), growth[:, None]])
 
     def scale(self, u):
         return np.append(np.full(self.n, 3 * self.n**0.5), 4.0)

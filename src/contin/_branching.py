@@ -57,7 +57,7 @@ def _kernel(problem: Problem, u: Array, scale: Array) -> tuple[Array, Array, Arr
     rows = rng.normal(size=(2, size)) / scale
     matrix: Any
     if sparse.issparse(jacobian):
-        matrix = sparse.bmat([[jacobian, -column], [rows, None]])
+        matrix = sparse.block_array([[jacobian, -column], [rows, None]])
     else:
         matrix = np.block([[jacobian, -column], [rows, np.zeros((2, 1))]])
 

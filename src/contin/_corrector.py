@@ -165,7 +165,7 @@ def _approach(problem: Problem, guess: Array, border: Array, scale: Array) -> Ar
     def jacobian(u: Array) -> Any:
         matrix = problem.jacobian(u)
         if sparse.issparse(matrix):
-            return sparse.vstack((matrix, sparse.csr_matrix(border)))
+            return sparse.vstack((matrix, sparse.csr_array(border[None])))
         if isinstance(matrix, np.ndarray):
             return np.vstack((matrix, border))
         raise NoConvergence("Newton's method does not converge")

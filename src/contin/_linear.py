@@ -87,22 +87,22 @@ class _SparseLU:
     def __init__(self, matrix: Any, scale: Array, border: Array | None) -> None:
         from scipy.sparse.linalg import splu
 
-        scaled = sparse.csr_matrix(matrix)
+        scaled = sparse.csr_array(matrix)
         if border is not None:
-            scaled = sparse.vstack((scaled, sparse.csr_matrix(border)), format="csr")
-        scaled = scaled @ sparse.diags(scale)
+            scaled = sparse.vstack((scaled, sparse.csr_array(border[None])), format="csr")
+        scaled = scaled @ sparse.diags_array(scale)
         self._scale = scale
         self._weights = _reciprocal(abs(scaled).max(axis=1).toarray().ravel())
         dense_rows = np.diff(scaled.indptr) > max(50, len(scale) / 4)
         self._weights[dense_rows] *= _DENSE_ROW_WEIGHT
-        scaled = (sparse.diags(self._weights) @ scaled).tocsc()
+        scaled = (sparse.diags_array(self._weights) @ scaled).tocsc()
         self._singular = False
         try:
             self._lu = splu(scaled)
         except RuntimeError:
             self._singular = True
             scaled.data = np.nan_to_num(scaled.data)
-            nudge = sparse.diags(_EPS * np.linspace(4, 8, len(scale)))
+            nudge = sparse.diags_array(_EPS * np.linspace(4, 8, len(scale)))
             self._lu = splu((scaled + nudge).tocsc())
 
     def __call__(self, rhs: Array, /) -> Array:
@@ -126,5 +126,5 @@ def _swaps(permutation: Array) -> int:
     from scipy.sparse.csgraph import connected_components
 
     n = len(permutation)
-    graph = sparse.csr_matrix((np.ones(n), permutation, np.arange(n + 1)), shape=(n, n))
+    graph = sparse.csr_array((np.ones(n), permutation, np.arange(n + 1)), shape=(n, n))
     return n - int(connected_components(graph, directed=False, return_labels=False))

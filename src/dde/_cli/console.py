@@ -81,13 +81,12 @@ def collected_warnings() -> Iterator[list[str]]:
     """Yield a list that receives the text of each distinct warning, in place of Python's report."""
     messages: list[str] = []
 
-    def collect(message: Warning | str, *details: object, **more: object) -> None:
-        if str(message) not in messages:
+    def collect(message: object, category: type[Warning], *place: object, **more: object) -> None:
+        # What one library deprecates in another says nothing about the user's study.
+        if str(message) not in messages and not issubclass(category, DeprecationWarning):
             messages.append(str(message))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", AccuracyWarning)
-        # What one library deprecates in another says nothing about the user's study.
-        warnings.simplefilter("ignore", DeprecationWarning)
         warnings.showwarning = collect
         yield messages

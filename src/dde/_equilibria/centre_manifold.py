@@ -56,7 +56,7 @@ class Site:
             terms = (
                 weight * matrix for weight, matrix in zip(weights[0], lin.matrices, strict=True)
             )
-            return sum(terms, diagonal[0] * sparse.identity(lin.n))
+            return sum(terms, diagonal[0] * sparse.eye_array(lin.n))
         flat = weights @ np.reshape(lin.matrices, (delays.shape[1], -1))
         flat[:, :: lin.n + 1] += diagonal[:, None]
         return flat.reshape(-1, lin.n, lin.n)

@@ -112,7 +112,7 @@ class _Couplings:
             return sizes
         n = self.system.n
         gains = np.where(self.rows == self.cols, 0.0, self.strengths / self.rates[self.rows])
-        matrix = sparse.csr_matrix((gains, (self.rows, self.cols)), shape=(n, n))
+        matrix = sparse.csr_array((gains, (self.rows, self.cols)), shape=(n, n))
         settled = settled.copy()
         for _ in range(_MOST_PROBED):
             if not (sizes > 0).any():

@@ -181,8 +181,8 @@ def _keeping_signs(system: System, guess: Array, p: Array) -> Array | None:
 
         divisors = np.where(living, x, 1.0)
         matrix = steady_jacobian(system, x, p)
-        own = sparse.diags(living * steady_residual(system, x, p) / divisors)
-        return sparse.diags(1 / divisors) @ (
+        own = sparse.diags_array(living * steady_residual(system, x, p) / divisors)
+        return sparse.diags_array(1 / divisors) @ (
             matrix - (own if sparse.issparse(matrix) else own.toarray())
         )
 

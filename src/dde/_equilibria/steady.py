@@ -25,10 +25,10 @@ def steady_jacobian(system: System, x: Array, p: Array, free: Sequence[int] = ()
     z = x[system.arg_state]
     entries, columns = system.jacobian(z, p), system.arg_state[system.cols]
     if is_large(system):
-        by_state = sparse.csr_matrix((entries, (system.rows, columns)), shape=(n, n))
+        by_state = sparse.csr_array((entries, (system.rows, columns)), shape=(n, n))
         if not free:
             return by_state
-        by_parameter = sparse.csr_matrix(system.parameter_jacobian(z, p, free))
+        by_parameter = sparse.csr_array(system.parameter_jacobian(z, p, free))
         return sparse.hstack((by_state, by_parameter), format="csr")
     matrix = np.zeros((n, width))
     np.add.at(matrix, (system.rows, columns), entries)
@@ -50,6 +50,6 @@ def with_exact_zeros(system: System, x: Array, p: Array, scale: Array) -> Array:
 def stacked(blocks: list[list[Any]]) -> Any:
     """A block matrix of two-dimensional blocks, sparse if the first is."""
     if sparse.issparse(blocks[0][0]):
-        rows = [sparse.hstack([sparse.csr_matrix(block) for block in row]) for row in blocks]
+        rows = [sparse.hstack([sparse.csr_array(block) for block in row]) for row in blocks]
         return sparse.vstack(rows, format="csr")
     return np.concatenate([np.concatenate(row, axis=1) for row in blocks])

@@ -57,6 +57,8 @@ class Routine:
 def _run(codes: Sequence[CodeType], names: Mapping[str, Any]) -> dict[str, Any]:
     # NumPy imports some of its own modules through the builtins of the calling frame.
     namespace = {"__builtins__": {"__import__": __import__}, **_CONSTANTS, **names}
+    # Warning filters know a caller by this name.
+    namespace["__name__"] = __name__
     for code in codes:
         exec(code, namespace)
     return namespace

@@ -65,7 +65,7 @@ class Operator:
     def sparse(self, columns: Indices, width: int) -> Any:
         """As a sparse matrix, with the entries in the given columns."""
         rows = np.broadcast_to(self.rows, columns.shape).ravel()
-        return sparse.csr_matrix((self.values.ravel(), (rows, columns.ravel())), (self.size, width))
+        return sparse.csr_array((self.values.ravel(), (rows, columns.ravel())), (self.size, width))
 
 
 def _accumulate(places: Indices, terms: Array, size: int) -> Array:
@@ -107,7 +107,7 @@ class Bordered:
             np.concatenate([columns, np.tile(np.arange(width), len(self.below))]),
             np.concatenate([starts, starts[-1] + width * np.arange(1, len(self.below) + 1)]),
         )
-        return sparse.csr_matrix(parts, (size + len(self.below), width))
+        return sparse.csr_array(parts, (size + len(self.below), width))
 
     def factorised(self, scale: Array, border: Array | None = None) -> contin.Solver:
         """The factors of this matrix with a last row, for unknowns of these typical sizes."""

@@ -90,8 +90,8 @@ def sparse_solver(equation: Equation) -> Solver:
     short = lookup.lags[system.arg_lag[system.cols], 0] <= _SHORT_LAG * h
     kept = short & (system.rows >= equation.n_prescribed)
     positions = system.rows[kept], system.arg_state[system.cols[kept]]
-    jacobian = sparse.csc_matrix((entries[kept], positions), shape=(system.n, system.n))
-    identity = sparse.identity(system.n, format="csc")
+    jacobian = sparse.csc_array((entries[kept], positions), shape=(system.n, system.n))
+    identity = sparse.eye_array(system.n, format="csc")
     try:
         factors = [
             splu(

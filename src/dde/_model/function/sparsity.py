@@ -30,7 +30,7 @@ def trial_parameters(p: Array) -> Array:
 
 def colours(rows: Indices, cols: Indices, shape: tuple[int, int]) -> Indices:
     """A colour for each column, such that no row has two entries of one colour."""
-    matrix = sparse.csc_matrix((np.ones(len(rows), dtype=bool), (rows, cols)), shape=shape)
+    matrix = sparse.csc_array((np.ones(len(rows), dtype=bool), (rows, cols)), shape=shape)
     starts, indices = matrix.indptr.tolist(), matrix.indices.tolist()
     used = [0] * shape[0]  # Per row, a bit for each colour.
     chosen = []
