@@ -4,10 +4,20 @@ import math
 
 import numpy as np
 import pytest
-from orbit_cases import counts, from_hopf, hopf_points, kinds, nontrivial, on_circle, reasons
+from orbit_cases import (
+    counts,
+    from_hopf,
+    hopf_points,
+    kinds,
+    mackey_glass_orbits,
+    nontrivial,
+    on_circle,
+    reasons,
+)
 from pytest import approx
 
 import dde
+from dde._orbits import linear
 
 
 def radial(growth, turning="1"):
@@ -187,3 +197,26 @@ def test_an_endless_snake_misses_no_fold_and_ends():
         branch = from_hopf(equations, {"m": -0.1}, [0, 0], {"m": (-0.1, 0.1)})
     squares = np.array([fold.max["x"] ** 2 for fold in branch.special("cycle-fold")])
     assert squares == approx(math.pi * (np.arange(20) + 0.5), rel=1e-6)
+
+
+def test_a_pivot_that_rounds_to_zero_at_the_bifurcation_stops_nothing(monkeypatch):
+    """Whether it does depends on the BLAS. Here every pivot within rounding of zero is zero."""
+
+    def exacting(names, arrays, real=linear.get_lapack_funcs):
+        decompose, substitute = real(names, arrays)
+
+        def rounded(matrix, **options):
+            factors, pivots, singular = decompose(matrix, **options)
+            sizes = np.abs(factors.diagonal())
+            zeros.append(sizes.min() < 1e-13 * np.median(sizes))
+            return factors, pivots, singular or zeros[-1]
+
+        return rounded, substitute
+
+    zeros = []
+    doubling = mackey_glass_orbits().special("period-doubling")[0]
+    monkeypatch.setattr(linear, "get_lapack_funcs", exacting)
+    curve = dde.continue_bifurcation(doubling, {"beta": (2, 4.1), "tau": (0.5, 2)})
+    assert any(zeros)
+    assert reasons(curve) == ["bound", "bound"]
+    assert curve.at("beta", 2)[0]["tau"] == approx(1.3249215258, rel=1e-6)

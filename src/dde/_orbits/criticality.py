@@ -22,6 +22,8 @@ from dde._results import Kind
 
 # The gradient only steers Newton's method, so a forward difference is accurate enough.
 _DIFFERENCE_STEP = 1e-7
+# A relative change of K that is far above rounding, and far below what the borders need.
+_REGULARISATION = 1e-10
 
 
 def critical_multipliers(kind: Kind, angle: float = 0.0) -> tuple[complex, ...]:
@@ -44,6 +46,16 @@ class Test(NamedTuple):
     solver: contin.Solver
 
 
+def _nearly_singular_solver(matrix: Bordered, scale: Array) -> contin.Solver:
+    """K is singular at a bifurcation, and rounding decides whether a pivot is exactly zero."""
+    try:
+        return matrix.factorised(scale)
+    except contin.NoConvergence:
+        values = matrix.operator.values
+        factors = 1 + _REGULARISATION * generic(values.size, 1).reshape(values.shape)
+        return replace(matrix, operator=matrix.operator.times(factors)).factorised(scale)
+
+
 class Criticality:
     """The test function of one kind, with borders that suit the cycle it was made at."""
 
@@ -54,7 +66,7 @@ class Criticality:
         self._fold = kind in (Kind.CYCLE_FOLD, Kind.CYCLE_BRANCH)
         units = np.tile(scale, gauss.grid.mesh.size)
         self._units = units = np.append(units, 1.0) if self._fold else units
-        solver = self._matrix(gauss, angle).factorised(units)
+        solver = _nearly_singular_solver(self._matrix(gauss, angle), units)
         # Inverse iteration for the singular vectors, in units in which all states are alike.
         forcing = generic(len(units), 1)[:, 0].astype(complex if kind == Kind.TORUS else float)
         for _ in range(2):

@@ -165,7 +165,7 @@ def _resolved(samples: Sequence[Sample], tracks: Array) -> bool:
         return False
     real = tracks.real
     if samples[0].n_right is not None:
-        unseen = [sample.n_right for sample in samples] - (real > 0).sum(axis=1)
+        unseen = np.array([sample.n_right for sample in samples]) - (real > 0).sum(axis=1)
         if (unseen != unseen[0]).any():
             return False
     if not tracks.size:
