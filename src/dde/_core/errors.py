@@ -3,7 +3,9 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
@@ -42,13 +44,37 @@ class Interrupted(KeyboardInterrupt):
         return "the result so far is this exception's .partial (sys.last_value.partial at a prompt)"
 
 
-def warn_accuracy(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the user's line, however deep the call."""
+_RECEIVER: ContextVar[Callable[[str], None] | None] = ContextVar("receiver", default=None)
+
+
+def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the user's line, however deep the call."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("dde", "contin"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_accuracy(message: str) -> None:
+    """Issue an `AccuracyWarning`, unless a caller has asked for the message instead."""
+    if receive := _RECEIVER.get():
+        receive(message)
+    else:
+        warn_user(message, AccuracyWarning)
+
+
+@contextmanager
+def accuracy_warnings_to(receive: Callable[[str], None]) -> Iterator[None]:
+    """Hand this thread's accuracy warnings to a function, in place of issuing them.
+
+    `warnings.catch_warnings` would not do: its settings are shared by all threads.
+    """
+    token = _RECEIVER.set(receive)
+    try:
+        yield
+    finally:
+        _RECEIVER.reset(token)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

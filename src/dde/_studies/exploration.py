@@ -1,6 +1,5 @@
 """The search for all branches that are connected to some equilibria."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dde._core.checks import Ranges
-from dde._core.errors import AccuracyWarning, ConvergenceError, Interrupted, ModelError
+from dde._core.errors import ConvergenceError, Interrupted, ModelError, accuracy_warnings_to
 from dde._equilibria import Point
 from dde._equilibria.continuation import follow, solution_at, step_control
 from dde._equilibria.curve_starts import NotPersistent, curve_starts
@@ -46,9 +45,9 @@ class Exploration:
                 f"The search stopped at {_MOST_BRANCHES} branches; narrow the ranges."
             )
             return None
+        messages: list[str] = []
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", AccuracyWarning)
+            with accuracy_warnings_to(messages.append):
                 branch = trace(start, *args)
         except Interrupted as interruption:
             self.branches.append(interruption.partial)
@@ -63,7 +62,6 @@ class Exploration:
         self.branches.append(branch)
         stalls = [end for end in branch.ends if end.reason in FAILED_ENDS]
         self.failures += [f"The branch from {origin} {end}." for end in stalls]
-        messages = (str(warning.message) for warning in caught)
         self.doubts += [text for text in messages if not any(end in text for end in stalls)]
         return branch
 

@@ -1,7 +1,6 @@
 """Calls of a user's function: by columns or all at once, and with nan outside its domain."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from dde._core.arrays import Array
 from dde._core.errors import ModelError
+from dde._core.threads import filtered_in_this_thread
 
 # Matrix products round differently on one column and on many, in proportion to their terms.
 _SAME_RESULT = 1e-9
@@ -75,7 +75,7 @@ class RightHandSide:
             raise ModelError(f"{self.binding.name} {cause} at each state tried.") from failure
         # With as many columns as states, broadcasting could go along the wrong axis unnoticed.
         points = points[:, 1:] if points.shape[1] == self.n else points
-        with warnings.catch_warnings(action="ignore"):
+        with filtered_in_this_thread("ignore", Warning):
             together = self._together(points, p)
         self.takes_columns = together is not None and _agree(together, self._in_turn(points, p))
 

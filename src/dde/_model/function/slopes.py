@@ -5,13 +5,13 @@ The first two are exact if right, and silently wrong otherwise: a Jacobian may h
 whenever the states or parameters reach a new order of magnitude.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from dde._core.arrays import Array, Indices
 from dde._core.errors import ModelError
+from dde._core.threads import filtered_in_this_thread
 from dde._model.function import sparsity
 from dde._model.function.call import Binding, RightHandSide
 from dde._model.function.differences import Scheme, coefficients
@@ -107,7 +107,7 @@ class Slopes:
     def _complex(self, z: Array, p: Array) -> Array | None:
         """The imaginary part of f over the step; None if f takes no complex numbers."""
         try:
-            with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+            with filtered_in_this_thread("error", np.exceptions.ComplexWarning):
                 return self.f(z, p).imag / _COMPLEX_STEP
         except (TypeError, np.exceptions.ComplexWarning):
             return None
