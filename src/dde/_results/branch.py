@@ -148,9 +148,15 @@ class Branch(Result, Sequence[S]):
             if np.sign(a[name] - value) * np.sign(b[name] - value) < 0
         ]
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write one row per point: kind, free parameters, measures, coefficients and count."""
-        tabulate("", [point._row(list(self.ranges)) for point in self._points]).write_csv(path)
+    def to_csv(self, path: str | os.PathLike[str], *, bom: bool = False) -> None:
+        """Write one row per point: kind, free parameters, measures, coefficients and count.
+
+        The file is UTF-8. ``bom=True`` starts it with a byte-order mark, without which Excel
+        misreads names such as τ₁.
+        """
+        tabulate("", [point._row(list(self.ranges)) for point in self._points]).write_csv(
+            path, bom=bom
+        )
 
     def _title(self) -> str:
         what = f"Branch of {self._noun}"

@@ -52,7 +52,7 @@ class Table:
         notes = "".join(f"<div>{html.escape(note)}</div>" for note in self.notes)
         return f"<div><b>{html.escape(self.title)}</b>{table if body else ''}{notes}</div>"
 
-    def write_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the columns and rows, numbers in full precision."""
-        with open(path, "w", newline="", encoding="utf-8") as file:
+    def write_csv(self, path: str | os.PathLike[str], *, bom: bool) -> None:
+        """Write the columns and rows, numbers in full precision, as UTF-8."""
+        with open(path, "w", newline="", encoding="utf-8-sig" if bom else "utf-8") as file:
             csv.writer(file).writerows(map(_inert, row) for row in (self.columns, *self.rows))
