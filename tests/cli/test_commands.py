@@ -72,7 +72,9 @@ def test_mistakes_on_the_command_line(command, line, named):
 def test_examples_are_listed_and_printed(command):
     names = [line.split()[0] for line in command("example").out.splitlines()]
     assert names == sorted(path.stem for path in EXAMPLES.glob("*.toml")) == list(bundled())
-    assert command("example", "urchin_crab").out == (EXAMPLES / "urchin_crab.toml").read_text()
+    assert command("example", "urchin_crab").out == (EXAMPLES / "urchin_crab.toml").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize(
@@ -120,10 +122,11 @@ def test_figures_in_each_format_and_none_left_stale(run):
     assert run(HEAD + REST, "--format", "pdf", "--format", "SVG").status == 0
     assert sorted(os.listdir("results")) == ["study-rest.pdf", "study-rest.svg", "study.h5"]
     assert Path("results/study-rest.pdf").read_bytes().startswith(b"%PDF")
-    Path("results/study-rest.svg").write_text("old")
+    old = Path("results/study-rest.svg").read_bytes()
     assert run(HEAD + REST.replace("9]", "2]")).status == 0
     assert Path("results/study-rest.png").read_bytes().startswith(b"\x89PNG")
     assert "<svg" in Path("results/study-rest.svg").read_text(encoding="utf-8")
+    assert Path("results/study-rest.svg").read_bytes() != old
 
 
 def test_only_figures_that_changed_are_drawn_again(run):

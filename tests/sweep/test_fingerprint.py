@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import logging
+import site
 import sys
 import threading
 
@@ -9,10 +11,11 @@ import numpy as np
 import pytest
 
 import dde
-from dde._sweep.fingerprint import fingerprint
+from dde._sweep import fingerprint as fingerprints
 
 MODEL = dde.Model("x' = -a*x", {"a": 1})
 SOURCE = """
+import dataclasses
 import functools
 import numpy as np
 LIMIT = 10
@@ -32,9 +35,19 @@ def cached():
     return 7
 def helper(model, factor=2):
     return [factor * k for k in range(LIMIT)] or helper(model)
+helper.gain = 8
+@dataclasses.dataclass
+class Size:
+    n: int = 1
+GRID_SIZE = Size()
+GRID_SIZE.extra = 9
 def analysis(model):
-    return helper(model), NAMES, GRID, SETTINGS, cached()
+    return helper(model), NAMES, GRID, SETTINGS, cached(), GRID_SIZE
 """
+
+
+def fingerprint(model, analysis):
+    return fingerprints.fingerprint(model, analysis).origin
 
 
 @pytest.fixture
@@ -44,7 +57,7 @@ def module(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def load(source):
-        (tmp_path / "users_own.py").write_text(source)
+        (tmp_path / "users_own.py").write_text(source, "utf-8")
         sys.modules.pop("users_own", None)
         importlib.invalidate_caches()
         return importlib.import_module("users_own")
@@ -75,6 +88,8 @@ def digests(own):
         ("return 5", "return 0"),
         ("return 6", "return 0"),
         ("return 7", "return 0"),
+        ("helper.gain = 8", "helper.gain = 0"),
+        ("GRID_SIZE.extra = 9", "GRID_SIZE.extra = 0"),
     ],
 )
 def test_any_change_that_the_analysis_can_see_is_noticed(module, old, new):
@@ -113,9 +128,91 @@ def test_a_function_model_counts_by_its_code_not_by_a_sample():
 
 
 def test_what_cannot_be_examined_is_never_the_same():
-    lock = threading.Lock()
+    guesses = (k for k in range(9))
 
     def analysis(model):
-        return lock.locked()
+        return next(guesses)
 
     assert fingerprint(MODEL, analysis) != fingerprint(MODEL, analysis)
+
+
+def test_streams_locks_and_loggers_do_not_count(tmp_path):
+    def talking(stream):
+        lock, logger = threading.Lock(), logging.getLogger("mine")
+
+        def analysis(model):
+            with lock:
+                logger.info("begun")
+                print("begun", file=stream)
+
+        return fingerprint(MODEL, analysis)
+
+    with open(tmp_path / "log", "w", encoding="utf-8") as log:
+        assert talking(sys.stderr) == talking(sys.__stderr__) == talking(log)
+
+
+def test_an_open_data_file_counts_by_its_name(tmp_path):
+    def reading(name):
+        (tmp_path / name).touch()
+        with open(tmp_path / name, "rb") as data:
+            return fingerprint(MODEL, lambda model: data.read())
+
+    assert reading("one") == reading("one") != reading("other")
+
+
+def test_a_docstring_does_not_count(module):
+    edited = SOURCE.replace("factor=2):", 'factor=2):\n    """Multiples."""')
+    assert edited != SOURCE
+    assert digests(module(SOURCE)) == digests(module(edited))
+
+
+def test_a_module_imported_in_the_function_and_handed_on_counts_as_a_whole(module):
+    def analysis(model):
+        import users_own
+
+        return vars(users_own)["UNUSED"]
+
+    module(SOURCE)
+    before = fingerprint(MODEL, analysis)
+    module(SOURCE.replace("UNUSED = 1", "UNUSED = 2"))
+    assert fingerprint(MODEL, analysis) != before
+
+
+def test_a_library_counts_up_to_its_minor_release(monkeypatch):
+    def under(version):
+        monkeypatch.setattr(np, "__version__", version)
+        return fingerprint(MODEL, lambda model: np.linspace(0, 1))
+
+    assert under("2.5.0") == under("2.5.12") != under("2.6.0")
+
+
+def of_text(text):
+    return fingerprint(dde.Model(text, {"a": 1}), len)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# Decay.\n\nx' = -a*x(t - 1) + max(x, 2)^2  # with a delay\n",
+        "x'=-a * x( t-1 )+max(x, 2)**2",
+        "dx/dt = −a·x(t − 1)\n   + max(x, 2)^2",
+    ],
+)
+def test_the_layout_of_equations_does_not_count(text):
+    assert of_text(text) == of_text("x' = -a*x(t - 1) + max(x, 2)^2")
+
+
+def test_a_space_that_changes_the_meaning_counts():
+    delayed, product = (f"F(u) = x{gap}(u - 1)\nx' = a*F(t)" for gap in ("", " "))
+    assert dde.Model(delayed, {"a": 1})._system.autonomous
+    assert not dde.Model(product, {"a": 1})._system.autonomous
+    assert of_text(delayed) != of_text(product)
+
+
+def test_the_users_folder_may_be_the_environment_on_windows(module, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    folders = [sys.prefix, *site.getsitepackages()]
+    monkeypatch.setattr(site, "getsitepackages", lambda: folders)
+    monkeypatch.setattr(fingerprints, "_library_folders", fingerprints._library_folders.__wrapped__)
+    before = digests(module(SOURCE))
+    assert not set(before) & set(digests(module(SOURCE.replace("LIMIT = 10", "LIMIT = 11"))))

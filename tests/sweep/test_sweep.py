@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from sweeping import run
 
 import dde
 
@@ -22,20 +23,6 @@ def model():
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "sweep.h5"
-
-
-class Counting(ThreadPoolExecutor):
-    submitted = 0
-
-    def submit(self, *args):
-        self.submitted += 1
-        return super().submit(*args)
-
-
-def run(analysis, model, sets, path):
-    """The sweep on two threads, and how many sets it computed."""
-    with Counting(2) as executor:
-        return dde.sweep(analysis, model, sets, path, executor=executor), executor.submitted
 
 
 def rest(model):
@@ -95,6 +82,7 @@ def test_warnings_stay_with_their_set_on_threads_and_after_resuming(model, path)
     def explode(model):
         return dde.simulate(dde.Model("x' = x^2"), model.parameters["r"], (0, 1))
 
+    path.unlink()
     for expected in (2, 0):
         with pytest.warns(dde.AccuracyWarning, match="r=2: .* blows up"):
             result, computed = run(explode, model, {"r": [0.5, 2]}, path)
@@ -109,6 +97,7 @@ def test_a_second_run_does_only_what_is_missing(model, path):
     assert dde.load(path).keys() == {"sweep", "K=1", "K=2", "K=3"}
 
 
+@pytest.mark.filterwarnings("ignore:.*kept beside it")
 def test_results_of_another_model_or_analysis_are_never_passed_off(model, path):
     first, _ = run(rest, model, {"K": [1, 2]}, path)
     faster, computed = run(rest, model.with_parameters({"r": 2}), {"K": [1]}, path)

@@ -2,15 +2,14 @@
 
 import io
 from collections.abc import Collection, Iterable, Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from dde._cli import console
+from dde._cli.figure_files import FigureFiles
 from dde._cli.study.picks import picked
 from dde._cli.study.plan import Figure, Pick
 from dde._core.errors import ModelError
 from dde._plotting import new_axes, options_of, plot
-from dde._storage.atomic import replace
 
 Drawing: TypeAlias = Iterable[tuple[Any, Mapping[str, Any]]]
 
@@ -38,19 +37,18 @@ def _named(result: Any, name: str) -> dict[str, str]:
     return {"label": name} if "label" in options_of(type(result)) else {}
 
 
-def write_figure(name: str, layers: Drawing, paths: Collection[Path], stamp: str = "") -> bool:
-    """Draw on one Axes and save it in each path's format. Returns whether that succeeded."""
-    metadata = {"Creator": stamp} if stamp else None
+def write_figure(name: str, layers: Drawing, files: FigureFiles, formats: Collection[str]) -> bool:
+    """Draw on one Axes and save it in each format. Returns whether that succeeded."""
     try:
         with console.collected_warnings() as warnings:
             ax = new_axes()
             for result, options in layers:
                 plot(result, ax, **options)
-            for path in paths:
+            for extension in formats:
                 image = io.BytesIO()
-                ax.figure.figure.savefig(image, format=path.suffix[1:], metadata=metadata)
-                replace(path, image.getbuffer())
-                console.say(f"Wrote {path}")
+                metadata = {"Creator": files.stamp}
+                ax.figure.figure.savefig(image, format=extension, metadata=metadata)
+                console.say(f"Wrote {files.write(extension, image.getvalue())}")
     except Exception as error:
         console.error(f"figure {name}: {console.explain(error)}")
         return False

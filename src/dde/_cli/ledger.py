@@ -10,7 +10,7 @@ from typing import Any
 from dde._cli.notes import Note, input_digests, model_digest
 from dde._cli.study.plan import Study
 from dde._core.errors import ModelError
-from dde._storage import Archive
+from dde._storage import Archive, EarlierFiles
 
 
 class Ledger:
@@ -21,7 +21,12 @@ class Ledger:
     reusable
         By name, each result that need not be computed again, with its warnings.
     leftovers
-        Results of the same model whose analyses have left the study. They stay in the file.
+        Results of the same model whose analyses have left the study, and what the user has added
+        with `dde.save`. They stay in the file.
+    earlier
+        The file that keeps the finished results that had to make way, if any did.
+    sources
+        The earlier files from which results were taken back.
     """
 
     def __init__(self, path: Path, study: Study) -> None:
@@ -33,38 +38,57 @@ class Ledger:
             if not study.analyses[name].sweep
         }
         self._archive = Archive(path)
-        notes = self._notes()
-        finished = {note.inputs: name for name, note in notes.items() if note.complete}
-        self.reusable = {
-            name: (self._archive.read(finished[digest]), notes[finished[digest]].warnings)
-            for name, digest in self._inputs.items()
-            if digest in finished
-        }
+        notes, wanted = self._notes(), set(self._inputs.values())
+        others = {name: note for name, note in notes.items() if note.inputs not in wanted}
         self.leftovers = [
             name
-            for name, note in notes.items()
-            if note.model == self._model
-            if name not in study.analyses and note.inputs not in self._inputs.values()
+            for name, note in others.items()
+            if name not in study.analyses and (note.model == self._model or not note.inputs)
         ]
-        self._bring_up_to_date(notes)
+        files = EarlierFiles(self._archive)
+        self.earlier = files.preserve(
+            [name for name, note in others.items() if note.complete and name not in self.leftovers]
+        )
+        self.sources: set[Path] = set()
+        self.reusable: dict[str, tuple[Any, list[str]]] = {}
+        self._bring_up_to_date(notes, files)
+
+    @property
+    def delay(self) -> str:
+        """Why the file itself is not up to date, if it is not."""
+        return self._archive.delay
 
     def _notes(self) -> dict[str, Note]:
-        notes = {name: Note.parse(text) for name, text in self._archive.fingerprints.items()}
-        if not all(note.inputs for note in notes.values()):
+        texts = self._archive.fingerprints
+        notes = {name: Note.parse(text) for name, text in texts.items()}
+        is_foreign = any(texts[name] and not note.inputs for name, note in notes.items())
+        if is_foreign or (notes and not self._archive.is_of_a_run):
             raise ModelError(
-                f"{self.path} holds results that `dde run` did not write, so it is left alone. "
+                f"{self.path} holds results that are not this study's, so it is left alone. "
                 "Move it, or choose another folder with --out."
             )
         return notes
 
-    def _bring_up_to_date(self, notes: dict[str, Note]) -> None:
-        """Drop what is stale, and follow analyses that were renamed."""
+    def _bring_up_to_date(self, notes: dict[str, Note], files: EarlierFiles) -> None:
+        """Drop what is stale, follow analyses that were renamed, and take back earlier results."""
+        finished = {note.inputs: name for name, note in notes.items() if note.complete}
+        found = files.find(set(self._inputs.values()) - finished.keys(), _finished_inputs)
+        self.sources = {result.path for result in found.values()}
+        moved, warnings = {}, {}
+        for name, digest in self._inputs.items():
+            if digest in found:
+                warnings[name] = Note.parse(found[digest].fingerprint).warnings
+                moved[name] = found[digest].image
+            elif digest in finished:
+                warnings[name] = notes[finished[digest]].warnings
+                if notes.get(name) != Note(self._model, digest, True, warnings[name]):
+                    moved[name] = self._archive.image(finished[digest])
+        for name, image in moved.items():
+            note = Note(self._model, self._inputs[name], True, warnings[name])
+            self._archive.put(name, image, note.text())
         current = {name for name, note in notes.items() if note.inputs == self._inputs.get(name)}
-        for name, (result, warnings) in self.reusable.items():
-            note = Note(self._model, self._inputs[name], True, warnings)
-            if notes.get(name) != note:
-                self._archive.add(name, result, note.text())
-            current.add(name)
+        current |= moved.keys()
+        self.reusable = {name: (self._archive.read(name), warnings[name]) for name in warnings}
         self._archive.keep([*filter(current.__contains__, self._inputs), *self.leftovers])
         self._archive.flush()
 
@@ -75,6 +99,11 @@ class Ledger:
             self._archive.add(name, result, note.text())
             self._archive.keep([*self._inputs, *self.leftovers])
             self._archive.flush()
+
+
+def _finished_inputs(name: str, fingerprint: str) -> str | None:
+    note = Note.parse(fingerprint)
+    return note.inputs if note.complete else None
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -53,29 +52,23 @@ def input_digests(study: Study) -> dict[str, str]:
     """For each analysis, a digest that changes with it and with all that it starts from."""
     digests: dict[str, str] = {}
     for name, analysis in study.analyses.items():
-        call = [analysis.verb, analysis.state, list(analysis.ranges.items()), analysis.span]
-        origin = _origin(study, analysis, digests)
-        digests[name] = _digest([__version__, origin, call, analysis.options])
+        digests[name] = _digest([__version__, _origin(study, analysis, digests), analysis.call])
     return digests
 
 
-def figure_stamp(figure: Figure, digests: dict[str, str]) -> str:
-    """Text for a figure's metadata, which changes with its options and with what it draws."""
-    layers = [(digests[layer.pick.source], asdict(layer)) for layer in figure.layers]
-    return f"dde-contin {__version__} {_digest(layers)}"
+def figure_digest(figure: Figure, digests: dict[str, str]) -> str:
+    """Changes with a figure's options and with what it draws."""
+    return _digest([(digests[layer.pick.source], asdict(layer)) for layer in figure.layers])
 
 
 def _origin(study: Study, analysis: Analysis, digests: dict[str, str]) -> list[Any]:
-    start = analysis.start
-    if start is None:
+    if analysis.start is None:
         return [_equations(study), {**study.model.parameters, **analysis.parameters}]
-    return [digests[start.source], start.kind, start.at, start.number, analysis.parameters]
+    return [digests[analysis.start.source], analysis.parameters]
 
 
-def _equations(study: Study) -> list[str]:
-    """Without comments, blank lines and trailing spaces."""
-    lines = re.sub(r"#.*", "", study.equations).split("\n")
-    return [line.rstrip() for line in lines if line.strip()]
+def _equations(study: Study) -> tuple[Any, ...]:
+    return study.model._definition.essence()
 
 
 def _digest(data: Any) -> str:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from dde._cli import console
-from dde._cli.arguments import FORMATS
+from dde._cli.figure_files import FigureFiles, set_aside_other_figures
 from dde._cli.ledger import Ledger
-from dde._cli.notes import figure_stamp, input_digests
+from dde._cli.notes import figure_digest, input_digests
 from dde._cli.report import report
 from dde._cli.status import Status
 from dde._cli.study.perform import perform
@@ -16,22 +16,28 @@ from dde._cli.study.plan import Analysis, Figure, Study
 from dde._cli.study.reader import read_study
 from dde._cli.sweeps import Workers, run_sweep
 from dde._core.errors import Interrupted, ModelError
+from dde._storage import sole_writer
+from dde._storage.atomic import real_path
 
 
 def run(path: Path, out: Path, formats: Collection[str], workers: Workers) -> Status:
     """Check a study, then compute, print, save and draw whatever is not done yet."""
     study = read_study(path)
     make_folder(out)
-    job = _Run(study, out / path.stem, workers)
-    files = {figure.name: job.renew(figure, formats) for figure in study.figures}
+    with sole_writer(real_path(out / f"{path.stem}.h5")):
+        return _run_all(_Run(study, out / path.stem, workers), study, out, formats)
+
+
+def _run_all(job: "_Run", study: Study, out: Path, formats: Collection[str]) -> Status:
+    due = job.clear_figures(formats)
     try:
         for analysis in study.analyses.values():
             job.analyse(analysis)
         job.announce()
         for figure in study.figures:
-            if files[figure.name]:
-                job.draw(figure, files[figure.name])
-        if unchanged := sum(not paths for paths in files.values()):
+            if due[figure.name]:
+                job.draw(figure, due[figure.name])
+        if unchanged := sum(not extensions for extensions in due.values()):
             console.say(f"{unchanged} figure(s) in {out} are unchanged.")
     except KeyboardInterrupt:
         console.remark(f"Interrupted. What is done is saved in {out}; run again to go on.")
@@ -56,27 +62,35 @@ class _Run:
     def __init__(self, study: Study, stem: Path, workers: Workers) -> None:
         self._study, self._stem, self._workers = study, stem, workers
         self._ledger = Ledger(Path(f"{stem}.h5"), study)
+        if earlier := self._ledger.earlier:
+            console.remark(
+                f"{self._ledger.path} held results of another study, or of another version of this "
+                f"one. They are kept beside it, in {earlier.name}."
+            )
+        for source in sorted(self._ledger.sources):
+            console.remark(f"Results that still hold were taken back from {source.name}.")
         digests = input_digests(study)
-        self._stamps = {figure.name: figure_stamp(figure, digests) for figure in study.figures}
+        self._figures = {
+            figure.name: FigureFiles(stem, figure.name, figure_digest(figure, digests))
+            for figure in study.figures
+        }
         self._results: dict[str, Any] = {}
         self.failed: list[str] = []
 
-    def _file(self, name: str, extension: str) -> Path:
-        return Path(f"{self._stem}-{name}.{extension}")
+    def _sweep_file(self, name: str) -> Path:
+        return Path(f"{self._stem}-{name}.h5")
 
-    def renew(self, figure: Figure, formats: Collection[str]) -> list[Path]:
-        """Remove a figure's outdated files, in any format. Returns them, and the missing ones."""
-        stamp = self._stamps[figure.name].encode()
-        settled = figure.sources <= self._ledger.reusable.keys()
-        due = []
-        for extension in FORMATS:
-            path = self._file(figure.name, extension)
-            if not path.is_file():
-                due += [path] if extension in formats else []
-            elif not settled or stamp not in path.read_bytes():
-                path.unlink()
-                due.append(path)
-        return due
+    def clear_figures(self, formats: Collection[str]) -> dict[str, list[str]]:
+        """Take outdated figures away. Returns the formats in which each has to be drawn."""
+        earlier, reusable = self._ledger.earlier, self._ledger.reusable.keys()
+        if earlier:
+            set_aside_other_figures(self._stem, self._figures, earlier)
+        return {
+            figure.name: self._figures[figure.name].clear(
+                formats, earlier, settled=figure.sources <= reusable
+            )
+            for figure in self._study.figures
+        }
 
     def analyse(self, analysis: Analysis) -> None:
         """Reuse or compute one result. A failure is reported, and costs only what depends on it."""
@@ -96,7 +110,7 @@ class _Run:
         try:
             with console.collected_warnings() as warnings:
                 if analysis.sweep:
-                    result = run_sweep(analysis, self._study, self._file(name, "h5"), self._workers)
+                    result = run_sweep(analysis, self._study, self._sweep_file(name), self._workers)
                 else:
                     result = perform(analysis, self._study.model, self._results)
         except Interrupted as interruption:
@@ -123,13 +137,15 @@ class _Run:
 
     def announce(self) -> None:
         """Say where the results are."""
-        files = [self._file(name, "h5") for name, a in self._study.analyses.items() if a.sweep]
+        files = [self._sweep_file(name) for name, a in self._study.analyses.items() if a.sweep]
         for path in filter(Path.is_file, [self._ledger.path, *files]):
             console.say(f"Results are in {path}")
+        if self._ledger.delay:
+            console.remark(f"warning: {self._ledger.delay}")
         if self._ledger.leftovers:
             console.say(f"Kept from earlier runs: {', '.join(self._ledger.leftovers)}")
 
-    def draw(self, figure: Figure, paths: list[Path]) -> None:
+    def draw(self, figure: Figure, formats: list[str]) -> None:
         """Write a figure, unless one of its results is missing."""
         from dde._cli.drawing import layers_of, write_figure
 
@@ -140,5 +156,5 @@ class _Run:
             return
         if all(isinstance(result, list) and not result for result in sources):
             console.remark(f"{name}: there are no equilibria to draw.")
-        elif not write_figure(figure.name, layers, paths, self._stamps[figure.name]):
+        elif not write_figure(figure.name, layers, self._figures[figure.name], formats):
             self.failed.append(name)

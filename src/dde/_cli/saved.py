@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dde._cli import console
+from dde._cli.figure_files import FigureFiles
 from dde._cli.notes import Note
 from dde._cli.report import report
 from dde._cli.status import Status
@@ -33,9 +34,8 @@ def plot(path: Path, names: Sequence[str], out: Path, formats: Collection[str]) 
     for name, result, note in _read(path, names):
         if names or can_plot(result):
             make_folder(out)
-            stem = f"{path.stem}-{_file_name(name, taken)}"
-            paths = [out / f"{stem}.{extension}" for extension in dict.fromkeys(formats)]
-            outcomes.append(write_figure(name, [(result, {})], paths))
+            files = FigureFiles(out / path.stem, _file_name(name, taken))
+            outcomes.append(write_figure(name, [(result, {})], files, dict.fromkeys(formats)))
             console.warn(name, note.warnings)
     if not outcomes:
         raise ModelError(f"Nothing in {path} has a figure.")

@@ -11,6 +11,7 @@ from dde._core.errors import ModelError
 from dde._model.distributed import DistributedSystem, system_of
 from dde._model.program import compiled
 from dde._model.system import System
+from dde._model.text.statements import normal_form
 
 
 class Definition(ABC):
@@ -33,6 +34,10 @@ class Definition(ABC):
     @abstractmethod
     def record(self) -> dict[str, Any]:
         """The plain data, beyond names and values, from which it can be made again."""
+
+    @abstractmethod
+    def essence(self) -> tuple[Any, ...]:
+        """The plain data, beyond names and any function, on which results depend."""
 
     def fitted(self, values: Array) -> System:
         """The system to start from at these parameter values, or `ModelError` if there is none."""
@@ -64,6 +69,9 @@ class TextDefinition(Definition):
 
     def record(self) -> dict[str, Any]:
         return {"equations": self.text}
+
+    def essence(self) -> tuple[Any, ...]:
+        return normal_form(self.text)
 
     def fitted(self, values: Array) -> System:
         system = super().fitted(values)

@@ -95,10 +95,14 @@ class Trajectory(Result):
         n = len(self.model.states)
         return self._history(times.ravel().clip(start, stop), slice(n)).reshape(n, *times.shape)
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write one row per time in ``t``: the time and the states."""
+    def to_csv(self, path: str | os.PathLike[str], *, bom: bool = False) -> None:
+        """Write one row per time in ``t``: the time and the states.
+
+        The file is UTF-8. ``bom=True`` starts it with a byte-order mark, without which Excel
+        misreads names such as τ₁.
+        """
         rows = np.vstack([self.t, self(self.t)]).T.tolist()
-        Table("", ["t", *self.model.states], rows).write_csv(path)
+        Table("", ["t", *self.model.states], rows).write_csv(path, bom=bom)
 
     @property
     def _span(self) -> tuple[float, float]:

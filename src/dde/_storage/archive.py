@@ -2,20 +2,24 @@
 
 import io
 import os
+import secrets
 from collections.abc import Iterable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Self
 
 from dde._core.errors import ModelError
 from dde._storage import nodes
-from dde._storage.atomic import real_path
-from dde._storage.container import building, commit, reading, revision_of
+from dde._storage.atomic import real_path, replace, require_replaceable
+from dde._storage.container import building, commit, copy_attributes, reading, revision_of
 from dde._storage.decode import Decoder
 from dde._storage.encode import require_name
-from dde._storage.files import Packed, copy_packed, packed, unpacked
 from dde._storage.journal import Entry, Journal
 from dde._storage.models import ModelReader
+from dde._storage.packing import Packed, copy_packed, packed, packed_member, unpacked
 
+FINGERPRINT = "fingerprint"
+_SERIES = "series"
 # Each fold copies every result. With this ratio of journal to file, that is under twice on average.
 _GROWTH = 4
 
@@ -29,31 +33,45 @@ class Archive:
     Attributes
     ----------
     fingerprints
-        For each result in order, the text that was added with it.
+        For each result in order, the text that was added with it; empty if `save` added it.
+    series
+        Random text that a file shares with the earlier versions of it.
+    is_of_a_run
+        Whether the file, as it was found, had been written by a sweep or a study.
+    delay
+        If the latest fold had to be put off, a sentence that says why.
     """
 
     def __init__(
         self, path: str | os.PathLike[str], *, functions: Any = None, fresh: bool = False
     ) -> None:
-        self._path = real_path(path)
-        self._decoder = Decoder(ModelReader(functions))
+        self.path = real_path(path)
         self.fingerprints: dict[str, str] = {}
+        self.series, self.is_of_a_run, self.delay = secrets.token_hex(8), False, ""
+        self._decoder = Decoder(ModelReader(functions))
         self._waiting: dict[str, Entry] = {}
         self._revision = ""
         self._journal: Journal | None = None
+        self._fold_size = 0
         self._changed = False
-        if not fresh and self._path.exists():
+        # Whether the file and its journal together hold just the results that are wanted.
+        self._is_on_disk = True
+        if not fresh and self.path.exists():
             self._resume()
 
     def _resume(self) -> None:
-        with reading(self._path) as root:
+        with reading(self.path) as root:
             self._revision = revision_of(root)
+            series = str(nodes.read_marks(root).get(_SERIES, ""))
             for name in nodes.member_names(root):
                 marks = nodes.read_marks(nodes.open_member(root, name))
-                self.fingerprints[name] = marks.get("fingerprint", "")
-        self._journal = Journal(self._path, self._revision)
+                self.fingerprints[name] = str(marks.get(FINGERPRINT, ""))
+        self._journal = Journal(self.path, self._revision)
+        self._fold_size = _GROWTH * self.path.stat().st_size
         for entry in self._journal.read():
             self._hold(entry)
+        self.series = series or self.series
+        self.is_of_a_run = bool(series) or any(self.fingerprints.values())
 
     def _hold(self, entry: Entry) -> None:
         self._waiting[entry.name] = entry
@@ -71,9 +89,16 @@ class Archive:
         if name not in self.fingerprints:
             raise KeyError(name)
         if name in self._waiting:
-            return unpacked(self._path, self._waiting[name].image, self._decoder)
-        with reading(self._path) as root:
+            return unpacked(self.path, self._waiting[name].image, self._decoder)
+        with reading(self.path) as root:
             return self._decoder.value(nodes.read(root, name))
+
+    def image(self, name: str) -> Packed:
+        """One result as it is stored, for `put`."""
+        if name in self._waiting:
+            return Packed(self._waiting[name].image)
+        with reading(self.path) as root:
+            return packed_member(root, name)
 
     def add(self, name: str, result: Any, fingerprint: str = "") -> None:
         """Put a result on disk, in place of any with the same name."""
@@ -81,38 +106,77 @@ class Archive:
         image = result if isinstance(result, Packed) else packed(result, name)
         entry = Entry(name, fingerprint, image)
         self._hold(entry)
-        if self._journal is None or self._journal.size > _GROWTH * self._path.stat().st_size:
+        if self._journal is None or not (self._is_on_disk and self._journal.append(entry)):
+            self._is_on_disk = False
             self.flush()
-        else:
-            self._journal.append(entry)
+        elif self._journal.size > self._fold_size:
+            self.flush()
+
+    def put(self, name: str, image: Packed, fingerprint: str) -> None:
+        """From the next flush on, hold this result."""
+        self._hold(Entry(name, fingerprint, image))
+        self._is_on_disk = False
 
     def keep(self, names: Iterable[str]) -> None:
         """From the next flush on, hold these results only, in this order."""
         kept = {name: self.fingerprints[name] for name in names if name in self.fingerprints}
         self._changed |= list(kept) != list(self.fingerprints)
+        self._is_on_disk &= len(kept) == len(self.fingerprints)
         self.fingerprints = kept
 
     def flush(self) -> None:
-        """Bring the HDF5 file itself up to date, in one step."""
+        """Bring the HDF5 file itself up to date, in one step.
+
+        While another program holds the file, results that are safe in the journal stay there.
+        """
         if not self._changed:
             return
+        image, revision = self._built()
+        size = image.getbuffer().nbytes
+        try:
+            self._journal = commit(self.path, image, revision)
+        except PermissionError:
+            if self._journal is None or not self._is_on_disk:
+                raise
+            self.delay = (
+                f"{self.path} could not be replaced; another program may have it open. The latest "
+                f"results are safe in {self._journal.path.name}, which dde.load reads too. Close "
+                "the file and run again to join them."
+            )
+            self._fold_size = self._journal.size + _GROWTH * size
+            return
+        self._revision, self._waiting, self._fold_size = revision, {}, _GROWTH * size
+        self._changed, self._is_on_disk, self.delay = False, True, ""
+
+    def copy_to(self, path: Path) -> None:
+        """Write all the results to another file, before this one is changed."""
+        require_replaceable(self.path)
+        replace(path, self._built()[0].getbuffer(), like=self.path)
+
+    def _built(self) -> tuple[io.BytesIO, str]:
+        """A whole file in memory, and its revision."""
         image = io.BytesIO()
         with building(image) as root, ExitStack() as stack:
+            nodes.write_marks(root, {_SERIES: self.series})
             if self._journal is not None:
-                previous = stack.enter_context(reading(self._path))
-                self._require_undisturbed(previous)
+                previous = self._undisturbed(stack)
+                copy_attributes(previous, root)
             for name, fingerprint in self.fingerprints.items():
                 if name in self._waiting:
-                    copy_packed(self._path, self._waiting[name].image, root, name)
-                    nodes.write_marks(nodes.open_member(root, name), {"fingerprint": fingerprint})
+                    copy_packed(self.path, self._waiting[name].image, root, name)
+                    nodes.replace_mark(nodes.open_member(root, name), FINGERPRINT, fingerprint)
                 else:
                     nodes.copy(previous, name, root, name)
             revision = revision_of(root)
-        self._journal = commit(self._path, image, revision)
-        self._revision, self._waiting, self._changed = revision, {}, False
+        return image, revision
 
-    def _require_undisturbed(self, root: Any) -> None:
+    def _undisturbed(self, stack: ExitStack) -> Any:
+        """The root of the file, which must be the one that was last read or written here."""
+        if not self.path.exists():
+            raise ModelError(f"{self.path} was moved or deleted during this run. Run it again.")
+        root = stack.enter_context(reading(self.path))
         if revision_of(root) != self._revision:
             raise ModelError(
-                f"Something else wrote {self._path} during this run. Give each run its own file."
+                f"Something else wrote {self.path} during this run. Give each run its own file."
             )
+        return root

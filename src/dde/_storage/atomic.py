@@ -4,13 +4,20 @@ import errno
 import os
 import secrets
 import stat
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from dde._core.errors import ModelError
 
 # Leaves room for a prefix and a suffix in the 255 bytes that file systems allow a name.
 _NAME_CHARACTERS = 50
+# In seconds, about five in all. A virus scanner or a synced folder holds a file for a moment.
+_PAUSES = tuple(0.01 * 2**k for k in range(9))
+
+R = TypeVar("R")
 
 
 def real_path(path: str | os.PathLike[str]) -> Path:
@@ -20,11 +27,26 @@ def real_path(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
+def patiently(action: Callable[[], R]) -> R:
+    """Repeat a file operation that is refused, as Windows does while anyone has the file open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    try:
+        return action()
+    except PermissionError as error:
+        advice = "If another program has it open, close it there and try again"
+        raise PermissionError(
+            errno.EACCES, f"Permission denied. {advice}", error.filename
+        ) from None
+
+
 def replace(path: Path, content: bytes | memoryview, like: Path | None = None) -> None:
     """Write a file beside ``path`` and rename it, with the permissions of ``like`` or its own."""
     temporary = path.with_name(f".{path.name[:_NAME_CHARACTERS]}.{secrets.token_hex(4)}.tmp")
     try:
-        previous = _replaceable(like or path)
+        previous = require_replaceable(like or path)
         # Private from the start, since the file that it replaces may be.
         mode = 0o600 if previous else 0o666
         with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
@@ -33,7 +55,7 @@ def replace(path: Path, content: bytes | memoryview, like: Path | None = None) -
             if previous:
                 _inherit(temporary, previous)
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        patiently(lambda: os.replace(temporary, path))
     except BaseException as error:
         with suppress(OSError):
             temporary.unlink()
@@ -43,18 +65,18 @@ def replace(path: Path, content: bytes | memoryview, like: Path | None = None) -
     _sync_folder(path.parent)
 
 
-def _replaceable(path: Path) -> os.stat_result | None:
+def require_replaceable(path: Path) -> os.stat_result | None:
     """The status of the present file. A rename would succeed where writing to it must not."""
     try:
         status = path.stat()
     except FileNotFoundError:
         return None
     if stat.S_ISDIR(status.st_mode):
-        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
     if not stat.S_ISREG(status.st_mode):
-        raise OSError(errno.EINVAL, "Not a regular file")
+        raise OSError(errno.EINVAL, "Not a regular file", str(path))
     if not os.access(path, os.W_OK):
-        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(path))
     return status
 
 

@@ -3,7 +3,7 @@
 import io
 import secrets
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -40,6 +40,15 @@ def building(image: io.BytesIO) -> Iterator[Any]:
         }
         write_marks(root, header)
         yield root
+
+
+def copy_attributes(source: Any, root: Any) -> None:
+    """Give a new root the attributes of another that are no part of its own header."""
+    old, new = h5py.Group(source).attrs, h5py.Group(root).attrs
+    for name in old:
+        if name not in new:
+            with suppress(*_SYMPTOMS):
+                new.create(name, old[name], dtype=old.get_id(name).dtype)
 
 
 def commit(path: Path, image: io.BytesIO, revision: str) -> Journal:

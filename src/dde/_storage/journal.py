@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from dde._storage.atomic import replace
+from dde._storage.atomic import patiently, replace
 
 _MAGIC = b"dde-contin journal "
 # The length and the CRC-32 of the entry that follows.
@@ -32,16 +32,18 @@ class Journal:
 
     def __init__(self, file: Path, revision: str) -> None:
         self._file = file
-        self._path = file.with_name(f"{file.name}.journal")
+        self.path = file.with_name(f"{file.name}.journal")
         self._header = _MAGIC + revision.encode() + b"\n"
         self.size = 0
         """The bytes known to be sound."""
 
     def read(self) -> list[Entry]:
         """The whole entries, in order."""
-        if not self._starts_with(self._header):
+        content = b""
+        with suppress(FileNotFoundError):  # A running sweep may fold it away at any moment.
+            content = self.path.read_bytes() if self._starts_with(self._header) else b""
+        if not content.startswith(self._header):
             return []
-        content = self._path.read_bytes()
         entries = []
         self.size = len(self._header)
         while (start := self.size + _PREFIX.size) <= len(content):
@@ -55,27 +57,38 @@ class Journal:
             self.size = start + length
         return entries
 
-    def append(self, entry: Entry) -> None:
-        """Put an entry on disk, over whatever an interrupted write left."""
-        if not self.size:
-            replace(self._path, self._header, like=self._file)
-            self.size = len(self._header)
+    def append(self, entry: Entry) -> bool:
+        """Put an entry on disk, over whatever an interrupted write left.
+
+        Returns False if the journal has gone or cannot be opened, or another file has its name.
+        """
         body = json.dumps([entry.name, entry.fingerprint]).encode() + b"\n" + entry.image
-        with open(self._path, "r+b") as file:
-            file.seek(self.size)
-            file.write(_PREFIX.pack(len(body), zlib.crc32(body)) + body)
-            file.truncate()
-            os.fsync(file.fileno())
+        try:
+            if not self.size:
+                if os.path.lexists(self.path) and not self._starts_with(_MAGIC):
+                    return False
+                replace(self.path, self._header, like=self._file)
+                self.size = len(self._header)
+            with patiently(lambda: self.path.open("r+b")) as file:
+                if file.read(len(self._header)) != self._header:
+                    return False
+                file.seek(self.size)
+                file.write(_PREFIX.pack(len(body), zlib.crc32(body)) + body)
+                file.truncate()
+                os.fsync(file.fileno())
+        except (FileNotFoundError, PermissionError):
+            return False
         self.size += _PREFIX.size + len(body)
+        return True
 
     def discard(self) -> None:
         """Remove the file's journal, whichever revision it belongs to."""
-        if self._starts_with(_MAGIC):
-            with suppress(OSError):
-                self._path.unlink()
+        with suppress(OSError):
+            if self._starts_with(_MAGIC):
+                patiently(self.path.unlink)
 
     def _starts_with(self, start: bytes) -> bool:
-        if not os.path.isfile(self._path):
+        if not os.path.isfile(self.path):
             return False
-        with open(self._path, "rb") as file:
+        with open(self.path, "rb") as file:
             return file.read(len(start)) == start

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote, unquote
@@ -47,6 +48,26 @@ class Node:
         return self.content
 
 
+def equal(one: Node, other: Node, ignoring: Container[tuple[Any, str]] = ()) -> bool:
+    """Whether two trees hold the same data, but for these members of groups of these types."""
+    if one.marks.keys() != other.marks.keys() or type(one.content) is not type(other.content):
+        return False
+    if not all(_same_array(mark, other.marks[key]) for key, mark in one.marks.items()):
+        return False
+    if not isinstance(one.content, dict):
+        return _same_array(one.array, other.array)
+    return list(one.members) == list(other.members) and all(
+        (one.marks.get("type"), name) in ignoring or equal(member, other.members[name], ignoring)
+        for name, member in one.members.items()
+    )
+
+
+def _same_array(one: Any, other: Any) -> bool:
+    one, other = np.asarray(one), np.asarray(other)
+    kind = one.dtype.kind
+    return kind == other.dtype.kind and np.array_equal(one, other, equal_nan=kind in "fc")
+
+
 def link_name(name: str) -> bytes:
     """Any text as the name of an HDF5 object, percent-encoded where it must be.
 
@@ -82,6 +103,13 @@ def write_marks(target: Any, marks: dict[str, Any]) -> None:
     for key, value in marks.items():
         array = _storable(np.asarray(value))
         h5a.create(target, key.encode(), _file_type(array), _space(array)).write(array)
+
+
+def replace_mark(target: Any, key: str, value: Any) -> None:
+    """Write an attribute that may be there already."""
+    if h5a.exists(target, key.encode()):
+        h5a.delete(target, key.encode())
+    write_marks(target, {key: value})
 
 
 def copy(source: Any, name: str, parent: Any, new_name: str) -> None:

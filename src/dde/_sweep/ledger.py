@@ -8,39 +8,66 @@ from typing import Any
 
 from dde._core.errors import ModelError
 from dde._model import Model
-from dde._storage import Archive
+from dde._storage import Archive, EarlierFiles
 from dde._sweep.result import Reader, Sweep
 from dde._sweep.sets import Values
 from dde._sweep.task import Outcome
 
 # The name of the table of all sets. No result can have it, since theirs hold an equals sign.
 _TABLE = "sweep"
+Mark = dict[str, Any]
 
 
 class Ledger:
     """Keeps the file true at every moment: it never holds a result of another analysis.
 
     Each result is marked, in the same write, with its values, its warnings and a digest of all
-    that it came from.
+    that it came from. What the user has added with `save` has no mark, and stays.
+
+    Attributes
+    ----------
+    earlier
+        The file that keeps what had to make way for this sweep, if anything did.
     """
 
     def __init__(self, path: Path, model: Model, sets: Mapping[str, Values], origin: str) -> None:
         self._path, self._model, self._sets, self._origin = path, model, sets, origin
         self._archive = Archive(path)
-        held = self._archive.fingerprints
-        if held and held.get(_TABLE) != _TABLE:
-            raise ModelError(f"{path} holds results that are not a sweep's. Choose another file.")
-        marks = {name: self._valid(text) for name, text in held.items() if name != _TABLE}
-        self._done = {name: mark for name, mark in marks.items() if mark}
+        held = dict(self._archive.fingerprints)
+        self._require_a_sweep(held)
+        if held.get(_TABLE) == _TABLE:
+            del held[_TABLE]
+        self._done = {name: mark for name, text in held.items() if (mark := self._valid(text))}
         self._failed: dict[str, Outcome] = {}
-        self._replaced = len(marks) - len(self._done)
+        self._added = [
+            name for name, text in held.items() if not (text or name in sets or name == _TABLE)
+        ]
+        files = EarlierFiles(self._archive)
+        self.earlier = files.preserve(held.keys() - self._done.keys() - set(self._added))
+        found = files.find(self.pending, lambda name, text: name if self._valid(text) else None)
+        for name, (image, text, _) in found.items():
+            self._archive.put(name, image, text)
+            self._done[name] = json.loads(text)
         self._reused = len(self._done.keys() & sets.keys())
         self.write_table()
+
+    def _require_a_sweep(self, held: Mapping[str, str]) -> None:
+        marks = [text for text in held.values() if text]
+        is_foreign = any(text != _TABLE and _parsed(text) is None for text in marks)
+        if is_foreign or (held and not self._archive.is_of_a_run):
+            raise ModelError(
+                f"{self._path} holds results that are not a sweep's. Choose another file."
+            )
 
     @property
     def pending(self) -> dict[str, Values]:
         """The sets that have no result."""
         return {name: values for name, values in self._sets.items() if name not in self._done}
+
+    @property
+    def delay(self) -> str:
+        """Why the file itself is not up to date, if it is not."""
+        return self._archive.delay
 
     def record(self, name: str, outcome: Outcome) -> None:
         """Put a result on disk, or note a failure."""
@@ -68,7 +95,7 @@ class Ledger:
             ],
             "warnings": ["\n".join(self._warnings(name)) for name in sets],
         }
-        self._archive.keep([_TABLE, *(name for name in sets if name in self._done)])
+        self._archive.keep([_TABLE, *(name for name in sets if name in self._done), *self._added])
         self._archive.add(_TABLE, table, _TABLE)
         self._archive.flush()
 
@@ -84,7 +111,7 @@ class Ledger:
             _reader=Reader(self._path, self._model),
             _marks={name: marks[name] for name in self._sets if name in self._done},
             _reused=self._reused,
-            _replaced=self._replaced,
+            _earlier=self.earlier,
         )
 
     def _status(self, name: str) -> str:
@@ -99,10 +126,16 @@ class Ledger:
         everything = repr((self._origin, {**self._model.parameters, **values}))
         return hashlib.sha256(everything.encode()).hexdigest()
 
-    def _valid(self, text: str) -> dict[str, Any] | None:
+    def _valid(self, text: str) -> Mark | None:
         """A result's mark, if this model and analysis would give that result."""
-        try:
-            mark = json.loads(text)
-            return mark if mark["digest"] == self._digest(mark["values"]) else None
-        except (ValueError, KeyError, TypeError):
-            return None
+        mark = _parsed(text)
+        return mark if mark and mark["digest"] == self._digest(mark["values"]) else None
+
+
+def _parsed(text: str) -> Mark | None:
+    """The mark of a result of any sweep."""
+    try:
+        mark = json.loads(text)
+        return mark if "digest" in mark and isinstance(mark["values"], dict) else None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None

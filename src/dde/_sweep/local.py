@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
+import psutil
 from loky import ProcessPoolExecutor
 
 # Workers share the cores, and the terminal belongs to the sweep's own progress bar.
@@ -49,12 +50,18 @@ class LocalProcesses(Executor):
 def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    first = os.getppid()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
-        # On Windows the direct parent may be a launcher.
-        while os.getppid() == (parent if os.name == "posix" else first):
-            time.sleep(_ORPHAN_CHECK_SECONDS)
-        os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+def _end_with(parent: int) -> None:
+    """POSIX gives an orphan a new parent. Windows does not, and may put a launcher in between."""
+    direct_parent = os.getppid()
+    try:
+        process = psutil.Process(parent)
+    except psutil.Error:
+        # It has died already, or a sandbox hides it.
+        process = None
+        direct_parent = parent if os.name == "posix" else -1
+    while os.getppid() == direct_parent and (process is None or process.is_running()):
+        time.sleep(_ORPHAN_CHECK_SECONDS)
+    os._exit(1)

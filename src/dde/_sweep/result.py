@@ -55,7 +55,7 @@ class Sweep(Mapping[str, Any]):
     # What each result was marked with, by which a file that has changed since is noticed.
     _marks: Mapping[str, str]
     _reused: int
-    _replaced: int
+    _earlier: Path | None = None
 
     def __len__(self) -> int:
         return len(self._marks)
@@ -73,7 +73,8 @@ class Sweep(Mapping[str, Any]):
         archive = self._reader.archive()
         if archive.fingerprints.get(name) != self._marks[name]:
             raise ModelError(
-                f"{self._reader.path} has been rewritten since this sweep. Run it again."
+                f"{self._reader.path} has been rewritten since this sweep. Run it again: "
+                "results that a later sweep set aside are then taken back."
             )
         return archive.read(name)
 
@@ -83,8 +84,8 @@ class Sweep(Mapping[str, Any]):
         notes = [f"and {len(rows) - _SHOWN_ROWS} more"] if len(rows) > _SHOWN_ROWS else []
         if self._reused:
             notes.append(f"{self._reused} kept from an earlier run")
-        if self._replaced:
-            notes.append(f"{self._replaced} of another model or analysis removed from the file")
+        if self._earlier:
+            notes.append(f"The results of another model or analysis are in {self._earlier.name}")
         title = (
             f"Sweep in {self._reader.path.name}: {len(self)} of {len(self.parameters)} sets done"
         )

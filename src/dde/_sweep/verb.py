@@ -3,23 +3,24 @@
 import os
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any
 
-import cloudpickle
 from loky import cpu_count
 
 from dde._core.checks import whole_number
-from dde._core.errors import Interrupted, ModelError, warn_accuracy
+from dde._core.errors import Interrupted, ModelError, warn_accuracy, warn_user
 from dde._core.progress import progress
 from dde._model import Model
+from dde._storage import sole_writer
 from dde._storage.atomic import real_path
 from dde._sweep.dispatch import outcomes
-from dde._sweep.fingerprint import fingerprint
+from dde._sweep.fingerprint import Fingerprint, fingerprint
 from dde._sweep.ledger import Ledger
 from dde._sweep.local import LocalProcesses
 from dde._sweep.result import Sweep
 from dde._sweep.sets import named_sets
-from dde._sweep.task import Analysis, Job
+from dde._sweep.shipping import Analysis, Shipment
 
 _MAX_WORKERS = 4096
 # The size of a given executor is unknown; this many tasks keep a large cluster busy.
@@ -38,7 +39,8 @@ def sweep(
     """Run an analysis for each of many parameter sets, in parallel, into one HDF5 file.
 
     Each result is on disk as soon as it is finished. Run again, the sweep does only the sets
-    that are missing or failed. Results of another model or analysis are removed and redone.
+    that are missing or failed. If the file holds results of another model or analysis, it is
+    kept as ``NAME.earlier-1.h5``, with a warning. A second sweep into a file in use is refused.
 
     Parameters
     ----------
@@ -65,25 +67,36 @@ def sweep(
         raise ModelError("sweep takes a function of a Model first, and then the Model.")
     sets = named_sets(model, parameter_sets)
     executor, at_once = _checked_executor(executor, workers)
-    job = _job(analysis, model, executor)
-    ledger = Ledger(real_path(path), model, sets, fingerprint(model, analysis))
-    pending = ledger.pending
-    try:
-        with ExitStack() as stack:
-            stack.callback(ledger.write_table)
-            if isinstance(executor, LocalProcesses):
-                stack.enter_context(executor)
-            advance = stack.enter_context(progress("sweep", total=len(pending), unit="sets"))
-            for name, outcome in stack.enter_context(
-                closing(outcomes(executor, job, pending, at_once))
-            ):
-                ledger.record(name, outcome)
-                advance()
-    except KeyboardInterrupt:
-        raise Interrupted(ledger.result()) from None
+    found = fingerprint(model, analysis)
+    shipment = Shipment(analysis, model, found, pack=not isinstance(executor, ThreadPoolExecutor))
+    target = real_path(path)
+    with sole_writer(target):
+        ledger = Ledger(target, model, sets, found.origin)
+        if ledger.earlier:
+            _report_earlier(target, ledger.earlier, found)
+        try:
+            _compute(ledger, executor, shipment, at_once)
+        except KeyboardInterrupt:
+            raise Interrupted(ledger.result()) from None
+    if ledger.delay:
+        warn_user(ledger.delay)
     result = ledger.result()
     _report(result)
     return result
+
+
+def _compute(ledger: Ledger, executor: Executor, shipment: Shipment, at_once: int) -> None:
+    pending = ledger.pending
+    with ExitStack() as stack:
+        stack.callback(ledger.write_table)
+        if isinstance(executor, LocalProcesses):
+            stack.enter_context(executor)
+        advance = stack.enter_context(progress("sweep", total=len(pending), unit="sets"))
+        for name, outcome in stack.enter_context(
+            closing(outcomes(executor, shipment, pending, at_once))
+        ):
+            ledger.record(name, outcome)
+            advance()
 
 
 def _checked_executor(executor: Any, workers: int | None) -> tuple[Executor, int]:
@@ -102,17 +115,15 @@ def _checked_executor(executor: Any, workers: int | None) -> tuple[Executor, int
     return executor, _QUEUED
 
 
-def _job(analysis: Analysis, model: Model, executor: Executor) -> Job:
-    """Pickle here, so that lambdas and local functions reach the workers of any executor."""
-    if isinstance(executor, ThreadPoolExecutor):
-        return analysis, model
-    try:
-        return cloudpickle.dumps((analysis, model))
-    except Exception as error:
-        raise ModelError(
-            f"The analysis or the model cannot be sent to other processes: {error}. Open files "
-            "and make such objects inside the function."
-        ) from error
+def _report_earlier(path: Path, earlier: Path, found: Fingerprint) -> None:
+    cause = "of another model, analysis or version"
+    if found.opaque:
+        kinds = " and ".join(sorted(found.opaque))
+        cause = (
+            f"that cannot be reused (the analysis holds an object of the type {kinds}, which "
+            "cannot be compared between runs; make it inside the function)"
+        )
+    warn_user(f"{path} held results {cause}. They are kept beside it, in {earlier.name}.")
 
 
 def _report(result: Sweep) -> None:

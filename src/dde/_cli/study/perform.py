@@ -1,5 +1,6 @@
 """Calling the verb of an analysis."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -55,6 +56,10 @@ class Chain:
             return replace(step, parameters=fixed, sweep={})
 
         return cls(tuple(map(unswept, lineage(analysis, analyses))))
+
+    def _dde_essence(self) -> list[Any]:
+        """What a sweep compares. Each step starts from the one before, so names do not matter."""
+        return [json.dumps([step.call, step.parameters], sort_keys=True) for step in self.steps]
 
     def __call__(self, model: Model) -> Any:
         results: dict[str, Any] = {}

@@ -51,6 +51,12 @@ class Analysis:
     options: Mapping[str, Any] = field(default_factory=dict)
     sweep: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
+    @property
+    def call(self) -> list[Any]:
+        """What it does with its model or the result that it starts from, as plain data."""
+        pick = self.start and [self.start.kind, self.start.at, self.start.number]
+        return [self.verb, pick, self.state, list(self.ranges.items()), self.span, self.options]
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -78,7 +84,6 @@ class Study:
     """A model, its analyses by name in the order in which they run, and their figures."""
 
     model: Model
-    equations: str
     analyses: Mapping[str, Analysis]
     figures: tuple[Figure, ...]
 

@@ -1,6 +1,5 @@
 """From a study file to a checked `Study`, or to the list of all its mistakes."""
 
-import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -68,7 +67,7 @@ def _study(top: Section) -> Study | None:
         elif name not in analyses:
             analyses[name] = analysis
     figures = _read_figures(top, analyses, model)
-    return Study(model, equations, dict(analyses), figures) if model and equations else None
+    return Study(model, dict(analyses), figures) if model else None
 
 
 def _advice(key: str, value: Any) -> str:
@@ -125,15 +124,10 @@ def _named(top: Section, key: str) -> Iterator[tuple[str, Section]]:
             name = table["verb"]
         if name is not None:
             entry.place = f"{key} {name!r}"
-            if _as_file(name) in taken:
+            if section.as_file_name(name) in taken:
                 entry.blame(f"Another {key} has this name, in some case. Give each its own name.")
-            taken.add(_as_file(name))
+            taken.add(section.as_file_name(name))
         yield name or str(table.get("name", number)), entry
-
-
-def _as_file(name: str) -> str:
-    """Many file systems tell neither case nor Unicode's forms apart."""
-    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _read_figures(top: Section, analyses: Earlier, model: Model | None) -> tuple[Figure, ...]:
@@ -144,10 +138,10 @@ def _read_figures(top: Section, analyses: Earlier, model: Model | None) -> tuple
 
         figures.append(read_figure(entry, name, analyses, model))
     drawn = {source for figure in figures for source in figure.sources}
-    taken = {_as_file(figure.name) for figure in figures}
+    taken = {section.as_file_name(figure.name) for figure in figures}
     return tuple(figures) + tuple(
         Figure(name, (Layer(Pick(name)),))
         for name, analysis in analyses.items()
-        if name not in drawn and _as_file(name) not in taken
+        if name not in drawn and section.as_file_name(name) not in taken
         if not analysis.sweep and VERBS[analysis.verb].gives not in _BEST_AS_TEXT
     )

@@ -1,6 +1,7 @@
 """One table of a study file, read key by key while its mistakes are collected."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -78,3 +79,8 @@ def number(value: Any, what: str) -> float:
         remedy = "with a decimal point, not a decimal comma, and " if comma else ""
         raise ModelError(f"{what} is the text {value!r}. Write a number, {remedy}without quotes.")
     return real_number(value, what)
+
+
+def as_file_name(name: str) -> str:
+    """Many file systems tell neither case nor Unicode's forms apart."""
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -70,6 +70,9 @@ class FunctionDefinition(Definition):
             "probe": self.probe,
         }
 
+    def essence(self) -> tuple[Any, ...]:
+        return tuple(self.delays)
+
 
 @np.errstate(all="ignore")
 def restored_definition(

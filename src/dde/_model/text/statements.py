@@ -1,5 +1,6 @@
 """Lines of tokens, joined into equations and definitions."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,6 +41,22 @@ class Statement:
 def read_statements(text: str) -> list[Statement]:
     """The statements of a text, with balanced brackets."""
     return [_statement(tokens) for tokens in _joined(text)]
+
+
+def normal_form(text: str) -> tuple[str, ...]:
+    """The statements without comments, line breaks, or spaces that cannot change their meaning."""
+
+    def gap(before: Token, token: Token) -> str:
+        # Between two factors, as in x (t - 1) or x^2 y, the parser looks for a space.
+        is_idle = {before.kind, token.kind} & {*_OPERATORS, ","} or before.kind in BRACKETS
+        return " " if is_idle or token.kind in CLOSERS or not token.spaced else " ~ "
+
+    def line(statement: Statement) -> str:
+        left = statement.name + "'" * statement.is_equation + f"({','.join(statement.formals)})"
+        rest = "".join(gap(*pair) + pair[1].text for pair in itertools.pairwise(statement.body))
+        return f"{left} = {statement.body[0].text}{rest}"
+
+    return tuple(map(line, read_statements(text)))
 
 
 def _pieces(text: str) -> Iterator[tuple[list[Token], bool]]:
