@@ -64,8 +64,8 @@ class _Run:
         self._ledger = Ledger(Path(f"{stem}.h5"), study)
         if earlier := self._ledger.earlier:
             console.remark(
-                f"{self._ledger.path} held results of another study, or of another version of this "
-                f"one. They are kept beside it, in {earlier.name}."
+                f"{self._ledger.path} held results of another study, or from before a change to "
+                f"this one or to dde-contin. They are kept beside it, in {earlier.name}."
             )
         for source in sorted(self._ledger.sources):
             console.remark(f"Results that still hold were taken back from {source.name}.")

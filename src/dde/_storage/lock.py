@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 from dde._core.errors import ModelError
@@ -83,8 +84,7 @@ def _remove(marker: Path) -> None:
 
 
 def _acquire_on_windows(marker: Path) -> Release | None:
-    assert sys.platform == "win32"
-    import msvcrt
+    msvcrt = import_module("msvcrt")
 
     # A marker that is being removed cannot be opened for a moment.
     descriptor = patiently(lambda: _opened(marker))
@@ -103,8 +103,7 @@ def _acquire_on_windows(marker: Path) -> Release | None:
 
 def _acquire_on_posix(marker: Path) -> Release | None:
     """A record lock, which works over NFS and which forked workers do not inherit."""
-    assert sys.platform != "win32"
-    import fcntl
+    fcntl = import_module("fcntl")
 
     # This comes first, since closing any descriptor of a file ends the process's lock on it.
     if _identity(marker) in _held:
