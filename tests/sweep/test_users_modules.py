@@ -75,7 +75,6 @@ def test_a_change_in_memory_is_seen_by_every_way_to_it(load, sweep):
     assert sweep(cfg.f) == sweep(cfg.Analysis()) == [10, 20]
     model = dde.Model.from_function(cfg.rhs, ["x"], {"a": 1})
     assert sweep(lambda m: dde.equilibrium(m, [0])["x"], model) == pytest.approx([10, 20])
-    del cfg.cached, cfg.through_a_cache
     assert sweep(lambda m: cfg.f(m)) == [10, 20]
 
 
