@@ -1,7 +1,6 @@
 """What counts as the same analysis."""
 
 import functools
-import importlib
 import logging
 import site
 import sys
@@ -51,19 +50,8 @@ def fingerprint(model, analysis):
 
 
 @pytest.fixture
-def module(tmp_path, monkeypatch):
-    """Writes and imports the user's own module."""
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-
-    def load(source):
-        (tmp_path / "users_own.py").write_text(source, "utf-8")
-        sys.modules.pop("users_own", None)
-        importlib.invalidate_caches()
-        return importlib.import_module("users_own")
-
-    yield load
-    sys.modules.pop("users_own", None)
+def module(import_source):
+    return lambda source: import_source("users_own", source)
 
 
 def digests(own):

@@ -1,7 +1,5 @@
 """Workers run the user's module as it is in the calling process, or the sweep is refused."""
 
-import importlib
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -36,19 +34,8 @@ def blowing_up(model):
 
 
 @pytest.fixture
-def load(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-
-    def load(source=SOURCE):
-        (tmp_path / "cfg.py").write_text(source, "utf-8")
-        sys.modules.pop("cfg", None)
-        importlib.invalidate_caches()
-        return importlib.import_module("cfg")
-
-    yield load
-    sys.modules.pop("cfg", None)
+def load(import_source):
+    return lambda source=SOURCE: import_source("cfg", source)
 
 
 @pytest.fixture

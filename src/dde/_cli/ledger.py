@@ -54,20 +54,17 @@ class Ledger:
         self._bring_up_to_date(notes, files)
 
     @property
-    def delay(self) -> str:
+    def postponement(self) -> str:
         """Why the file itself is not up to date, if it is not."""
-        return self._archive.delay
+        return self._archive.postponement
 
     def _notes(self) -> dict[str, Note]:
-        texts = self._archive.fingerprints
-        notes = {name: Note.parse(text) for name, text in texts.items()}
-        is_foreign = any(texts[name] and not note.inputs for name, note in notes.items())
-        if is_foreign or (notes and not self._archive.is_of_a_run):
+        if self._archive.is_foreign(lambda text: bool(Note.parse(text).inputs)):
             raise ModelError(
                 f"{self.path} holds results that are not this study's, so it is left alone. "
                 "Move it, or choose another folder with --out."
             )
-        return notes
+        return {name: Note.parse(text) for name, text in self._archive.fingerprints.items()}
 
     def _bring_up_to_date(self, notes: dict[str, Note], files: EarlierFiles) -> None:
         """Drop what is stale, follow analyses that were renamed, and take back earlier results."""

@@ -25,26 +25,7 @@ def run(path: Path, out: Path, formats: Collection[str], workers: Workers) -> St
     study = read_study(path)
     make_folder(out)
     with sole_writer(real_path(out / f"{path.stem}.h5")):
-        return _run_all(_Run(study, out / path.stem, workers), study, out, formats)
-
-
-def _run_all(job: "_Run", study: Study, out: Path, formats: Collection[str]) -> Status:
-    due = job.clear_figures(formats)
-    try:
-        for analysis in study.analyses.values():
-            job.analyse(analysis)
-        job.announce()
-        for figure in study.figures:
-            if due[figure.name]:
-                job.draw(figure, due[figure.name])
-        if unchanged := sum(not extensions for extensions in due.values()):
-            console.say(f"{unchanged} figure(s) in {out} are unchanged.")
-    except KeyboardInterrupt:
-        console.remark(f"Interrupted. What is done is saved in {out}; run again to go on.")
-        return Status.INTERRUPTED
-    if job.failed:
-        console.error(f"Not done: {', '.join(job.failed)}. All else is in {out}.")
-    return Status.FAILURE if job.failed else Status.SUCCESS
+        return _Run(study, out, path.stem, workers).complete(formats)
 
 
 def make_folder(out: Path) -> None:
@@ -57,10 +38,11 @@ def make_folder(out: Path) -> None:
 
 
 class _Run:
-    """One run of a study, whose files all begin with ``stem``."""
+    """One run of a study, whose files in ``out`` all begin with ``name``."""
 
-    def __init__(self, study: Study, stem: Path, workers: Workers) -> None:
-        self._study, self._stem, self._workers = study, stem, workers
+    def __init__(self, study: Study, out: Path, name: str, workers: Workers) -> None:
+        stem = out / name
+        self._study, self._out, self._stem, self._workers = study, out, stem, workers
         self._ledger = Ledger(Path(f"{stem}.h5"), study)
         if earlier := self._ledger.earlier:
             console.remark(
@@ -76,6 +58,27 @@ class _Run:
         }
         self._results: dict[str, Any] = {}
         self.failed: list[str] = []
+
+    def complete(self, formats: Collection[str]) -> Status:
+        """Do every analysis, and then every figure that is due."""
+        due = self.clear_figures(formats)
+        try:
+            for analysis in self._study.analyses.values():
+                self.analyse(analysis)
+            self.announce()
+            for figure in self._study.figures:
+                if due[figure.name]:
+                    self.draw(figure, due[figure.name])
+            if unchanged := sum(not extensions for extensions in due.values()):
+                console.say(f"{unchanged} figure(s) in {self._out} are unchanged.")
+        except KeyboardInterrupt:
+            console.remark(
+                f"Interrupted. What is done is saved in {self._out}; run again to go on."
+            )
+            return Status.INTERRUPTED
+        if self.failed:
+            console.error(f"Not done: {', '.join(self.failed)}. All else is in {self._out}.")
+        return Status.FAILURE if self.failed else Status.SUCCESS
 
     def _sweep_file(self, name: str) -> Path:
         return Path(f"{self._stem}-{name}.h5")
@@ -140,8 +143,8 @@ class _Run:
         files = [self._sweep_file(name) for name, a in self._study.analyses.items() if a.sweep]
         for path in filter(Path.is_file, [self._ledger.path, *files]):
             console.say(f"Results are in {path}")
-        if self._ledger.delay:
-            console.remark(f"warning: {self._ledger.delay}")
+        if self._ledger.postponement:
+            console.remark(f"warning: {self._ledger.postponement}")
         if self._ledger.leftovers:
             console.say(f"Kept from earlier runs: {', '.join(self._ledger.leftovers)}")
 

@@ -1,5 +1,6 @@
 """What models that differ only in their parameter values share."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -9,9 +10,12 @@ import numpy as np
 from dde._core.arrays import Array
 from dde._core.errors import ModelError
 from dde._model.distributed import DistributedSystem, system_of
-from dde._model.program import compiled
+from dde._model.program import CACHED_PROGRAMS, compiled
 from dde._model.system import System
 from dde._model.text.statements import normal_form
+
+# Every analysis of a study and every point of a branch asks for that of the same text.
+_normal_form = functools.lru_cache(maxsize=CACHED_PROGRAMS)(normal_form)
 
 
 class Definition(ABC):
@@ -71,7 +75,7 @@ class TextDefinition(Definition):
         return {"equations": self.text}
 
     def essence(self) -> tuple[Any, ...]:
-        return normal_form(self.text)
+        return _normal_form(self.text)
 
     def fitted(self, values: Array) -> System:
         system = super().fitted(values)

@@ -1,7 +1,6 @@
 """The public model: equations with parameter values."""
 
 import html
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from dde._core.arrays import Array
 from dde._core.checks import real_number
-from dde._core.errors import ModelError, suggestion
+from dde._core.errors import ModelError, suggestion, warn_user
 from dde._model.definition import Definition, TextDefinition
 from dde._model.names import known_spelling, plain_name
 from dde._model.system import System
@@ -159,8 +158,7 @@ class Model:
         self._definition, self._values = definition, values
         self._fit()
         if self._unused:
-            message = f"No equation uses the parameter(s) {', '.join(self._unused)}."
-            warnings.warn(message, UserWarning, stacklevel=3)
+            warn_user(f"No equation uses the parameter(s) {', '.join(self._unused)}.")
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import io
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -38,7 +38,7 @@ class Archive:
         Random text that a file shares with the earlier versions of it.
     is_of_a_run
         Whether the file, as it was found, had been written by a sweep or a study.
-    delay
+    postponement
         If the latest fold had to be put off, a sentence that says why.
     """
 
@@ -47,7 +47,7 @@ class Archive:
     ) -> None:
         self.path = real_path(path)
         self.fingerprints: dict[str, str] = {}
-        self.series, self.is_of_a_run, self.delay = secrets.token_hex(8), False, ""
+        self.series, self.is_of_a_run, self.postponement = secrets.token_hex(8), False, ""
         self._decoder = Decoder(ModelReader(functions))
         self._waiting: dict[str, Entry] = {}
         self._revision = ""
@@ -83,6 +83,12 @@ class Archive:
 
     def __exit__(self, *exception: object) -> None:
         self.flush()
+
+    def is_foreign(self, recognises: Callable[[str], bool]) -> bool:
+        """Whether it holds results, but of no run, or with a fingerprint that is not recognised."""
+        if self.fingerprints and not self.is_of_a_run:
+            return True
+        return not all(map(recognises, filter(None, self.fingerprints.values())))
 
     def read(self, name: str) -> Any:
         """One result."""
@@ -138,7 +144,7 @@ class Archive:
         except PermissionError:
             if self._journal is None or not self._is_on_disk:
                 raise
-            self.delay = (
+            self.postponement = (
                 f"{self.path} could not be replaced; another program may have it open. The latest "
                 f"results are safe in {self._journal.path.name}, which dde.load reads too. Close "
                 "the file and run again to join them."
@@ -146,7 +152,7 @@ class Archive:
             self._fold_size = self._journal.size + _GROWTH * size
             return
         self._revision, self._waiting, self._fold_size = revision, {}, _GROWTH * size
-        self._changed, self._is_on_disk, self.delay = False, True, ""
+        self._changed, self._is_on_disk, self.postponement = False, True, ""
 
     def copy_to(self, path: Path) -> None:
         """Write all the results to another file, before this one is changed."""

@@ -76,7 +76,6 @@ def digest_of_imports(imports: Imports) -> str:
 
 def _equations(model: Model) -> list[Any]:
     system = model._system
-    # A function model's record holds only a sample of the function, at the first parameter values.
     bindings = []
     if isinstance(system, FunctionSystem):
         bindings = list(filter(None, [system.slopes.f.binding, system.slopes.given]))
@@ -143,7 +142,8 @@ class _Walker:
             elif type(value) in _PLAIN:
                 digest.update(repr((value,)).encode())
             elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-                digest.update(repr((str(value.dtype), value.shape)).encode() + value.tobytes())
+                digest.update(repr((str(value.dtype), value.shape)).encode())
+                digest.update(value.tobytes())
             elif id(value) in self._seen:
                 digest.update(f"again {self._seen[id(value)][0]};".encode())
             elif len(stack) > _MAX_DEPTH:

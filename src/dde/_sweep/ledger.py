@@ -33,8 +33,9 @@ class Ledger:
     def __init__(self, path: Path, model: Model, sets: Mapping[str, Values], origin: str) -> None:
         self._path, self._model, self._sets, self._origin = path, model, sets, origin
         self._archive = Archive(path)
+        if self._archive.is_foreign(lambda text: text == _TABLE or _parsed(text) is not None):
+            raise ModelError(f"{path} holds results that are not a sweep's. Choose another file.")
         held = dict(self._archive.fingerprints)
-        self._require_a_sweep(held)
         if held.get(_TABLE) == _TABLE:
             del held[_TABLE]
         self._done = {name: mark for name, text in held.items() if (mark := self._valid(text))}
@@ -51,23 +52,15 @@ class Ledger:
         self._reused = len(self._done.keys() & sets.keys())
         self.write_table()
 
-    def _require_a_sweep(self, held: Mapping[str, str]) -> None:
-        marks = [text for text in held.values() if text]
-        is_foreign = any(text != _TABLE and _parsed(text) is None for text in marks)
-        if is_foreign or (held and not self._archive.is_of_a_run):
-            raise ModelError(
-                f"{self._path} holds results that are not a sweep's. Choose another file."
-            )
-
     @property
     def pending(self) -> dict[str, Values]:
         """The sets that have no result."""
         return {name: values for name, values in self._sets.items() if name not in self._done}
 
     @property
-    def delay(self) -> str:
+    def postponement(self) -> str:
         """Why the file itself is not up to date, if it is not."""
-        return self._archive.delay
+        return self._archive.postponement
 
     def record(self, name: str, outcome: Outcome) -> None:
         """Put a result on disk, or note a failure."""

@@ -78,8 +78,8 @@ def sweep(
             _compute(ledger, executor, shipment, at_once)
         except KeyboardInterrupt:
             raise Interrupted(ledger.result()) from None
-    if ledger.delay:
-        warn_user(ledger.delay)
+    if ledger.postponement:
+        warn_user(ledger.postponement)
     result = ledger.result()
     _report(result)
     return result
